@@ -14,7 +14,7 @@ func PretendLoss(t *testing.T) {
 	began := time.Now()
 	healthOf = func(*socket.Conn) (socket.Health, bool) {
 		packets := uint32(time.Since(began).Milliseconds())
-		return socket.Health{Packets: packets, Resent: packets / 50}, true
+		return socket.Health{Packets: packets, Resent: packets / 50, Delivered: packets}, true
 	}
 }
 

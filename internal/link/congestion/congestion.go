@@ -37,6 +37,9 @@ type Policy struct {
 // Observe takes the next sample, and reports whether to use BBR.
 func (p *Policy) Observe(now time.Time, s Sample) bool {
 	delivered, lost := int32(s.Delivered-p.last.Delivered), int32(s.Lost-p.last.Lost) // TCP may take back a loss
+	if delivered == 0 {
+		return p.bbr // an outage counts as one loss, when it ends
+	}
 	p.last = s
 	sinceLoss := now.Sub(p.lossAt)
 	switch {

@@ -43,3 +43,18 @@ func TestBBRIsUsedOnlyWhileAPathLosesPacketsWithoutBeingFull(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOutageIsOneLoss(t *testing.T) {
+	var p Policy
+	now, s := time.Unix(1e9, 0), Sample{RTT: 60 * ms, LeastRTT: 60 * ms}
+	for sample := range 100 {
+		if now = now.Add(Interval); sample < 10 || sample >= 50 {
+			s.Delivered += 100
+		} else if sample%3 == 0 {
+			s.Lost++ // TCP's timer has run out again
+		}
+		if p.Observe(now, s) {
+			t.Fatalf("BBR is on at sample %d", sample)
+		}
+	}
+}

@@ -54,7 +54,11 @@ func (p *Policy) Observe(now time.Time, s Sample) bool {
 	p.resent = p.resent*kept + float64(s.Resent-p.last.Resent)
 	p.frameBytes = p.frameBytes*kept + float64(s.FrameBytes-p.last.FrameBytes)
 	p.savedBytes = p.savedBytes*kept + float64(s.SavedBytes-p.last.SavedBytes)
-	if s.Resent != p.last.Resent {
+	switch {
+	case s.Resent == p.last.Resent:
+	case s.Delivered == p.last.Delivered:
+		p.lossy = 0 // an outage, in which no copy would arrive either
+	default:
 		p.lossy++
 	}
 	p.last = s

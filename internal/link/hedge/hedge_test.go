@@ -16,6 +16,7 @@ type weather struct {
 	resent     uint32
 	queue      time.Duration
 	backlogged bool
+	cut        bool
 	saved      uint64 // for each 100 bytes of frames
 }
 
@@ -27,6 +28,9 @@ func (p *path) run(d time.Duration, w weather) (hedged time.Duration) {
 	for range d / Interval {
 		s := &p.sample
 		s.Packets, s.Resent, s.FrameBytes, s.SavedBytes = s.Packets+400, s.Resent+w.resent, s.FrameBytes+100, s.SavedBytes+w.saved
+		if !w.cut {
+			s.Delivered += 400 - w.resent
+		}
 		s.LeastRTT, s.RTT, s.Backlogged = rtt, rtt+w.queue, w.backlogged
 		if p.now = p.now.Add(Interval); p.Observe(p.now, *s) {
 			hedged += Interval
@@ -53,9 +57,10 @@ func TestHedgesOnlyOnALossyPathWithRoomAndASaving(t *testing.T) {
 	}
 }
 
-func TestLossOnAFullPathOrInOneBurstIsNoCause(t *testing.T) {
+func TestLossOnAFullPathInAnOutageOrInOneBurstIsNoCause(t *testing.T) {
 	for name, cause := range map[string]func(*path){
 		"a full path": func(p *path) { p.run(5*time.Second, weather{resent: 30, saved: 100, backlogged: true}) },
+		"an outage":   func(p *path) { p.run(3*time.Second, weather{resent: 4, saved: 100, cut: true}) },
 		"one burst":   func(p *path) { p.run(Interval, weather{resent: 40, saved: 100}) },
 	} {
 		var p path

@@ -71,8 +71,8 @@ func (c *Conn) Sent() (bytes uint64, known bool) {
 
 // Health is how TCP fares. The counts run from the connection's start, and wrap.
 type Health struct {
-	Packets, Resent uint32
-	RTT, LeastRTT   time.Duration
+	Packets, Resent, Delivered uint32
+	RTT, LeastRTT              time.Duration
 	// Backlogged says that the socket holds nearly all the unsent bytes that it may.
 	Backlogged bool
 }

@@ -49,7 +49,7 @@ func health(fd uintptr) (Health, bool) {
 	if err != nil {
 		return Health{}, false
 	}
-	return Health{Packets: info.Data_segs_out, Resent: info.Total_retrans, Backlogged: info.Notsent_bytes >= maxUnsent*3/4,
+	return Health{Packets: info.Data_segs_out, Resent: info.Total_retrans, Delivered: info.Delivered, Backlogged: info.Notsent_bytes >= maxUnsent*3/4,
 		RTT: time.Duration(info.Rtt) * time.Microsecond, LeastRTT: time.Duration(info.Min_rtt) * time.Microsecond}, true
 }
 

@@ -7,18 +7,19 @@ import (
 	"github.com/raftgeo/geo/roachtest/internal/harness"
 )
 
+const logHedging, logHedgingEnds = "the trunk loses packets", "no longer sending frames twice"
+
 func loseTrunkPackets(t *harness.T) {
-	const hedging, noLonger = "the trunk loses packets", "no longer sending frames twice"
 	r, since := startLoaded(t, setup{congestion: "bbr"})
 	leader := r.leader()
 	r.Sleep(2 * time.Second)
-	harness.AtMost(t, "trunks that hedge without loss", len(r.events(leader, since, hedging)), 0)
+	harness.AtMost(t, "trunks that hedge without loss", len(r.events(leader, since, logHedging)), 0)
 
 	r.shapeLinks(func(s *wanlab.Shape) { s.Loss = 0.02 })
-	r.awaitEvent(only(leader), since, patience, hedging)
+	r.awaitEvent(only(leader), since, patience, logHedging)
 	r.Sleep(4 * time.Second)
 	healed := time.Now()
 	r.shapeLinks(func(s *wanlab.Shape) { s.Loss = 0 })
-	harness.Report(t, "time to stop hedging", r.awaitEvent(only(leader), healed, time.Minute, noLonger).Time.Sub(healed))
+	harness.Report(t, "time to stop hedging", r.awaitEvent(only(leader), healed, time.Minute, logHedgingEnds).Time.Sub(healed))
 	r.finishUndisturbed(since)
 }

@@ -86,6 +86,11 @@ func rideOutOutage(t *harness.T, binary string) {
 	r.Sleep(2 * time.Second)
 	r.clients.Stop()
 	r.expectAllAcknowledged(since)
+	hedged := 0
+	for _, m := range r.cluster.Members() {
+		hedged += len(r.events(m, since, logHedging))
+	}
+	harness.AtMost(t, r.label("trunks that took the outage for steady loss"), hedged, 0)
 	r.finish()
 }
 
