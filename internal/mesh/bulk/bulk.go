@@ -74,7 +74,7 @@ func New(ctx context.Context, cfg Config) *Streams {
 		out: map[streamKey]*outbound{}, in: map[streamKey]*inbound{}, convoys: map[uint64]*convoy{}}
 }
 
-// Wait returns when no call of Receive is running. Call it after the last call of Handle.
+// Wait returns when no call of Receive is running. Call it after the last call of Handle and of Lost.
 func (s *Streams) Wait() { s.handlers.Wait() }
 
 // Handle takes a message from the bulk class. It does not block.
@@ -102,9 +102,12 @@ func (s *Streams) Handle(from uint64, body []byte) error {
 	return nil
 }
 
-// Lost fails the stream whose messages had this tag.
+// Lost fails the stream whose messages had this tag. If the stream had ended, its verdict may be what was lost.
 func (s *Streams) Lost(peer, tag uint64, cause error) {
-	s.cancel(cause, func(key streamKey) bool { return key == streamKey{peer, tag} })
+	lost := streamKey{peer, tag}
+	if !s.cancel(cause, func(key streamKey) bool { return key == lost }) {
+		s.handlers.Go(func() { s.sendVerdict(lost, fmt.Errorf("the verdict was lost: %w", cause)) })
+	}
 }
 
 // PeerDown fails every stream to and from a peer.
@@ -112,19 +115,22 @@ func (s *Streams) PeerDown(peer uint64, cause error) {
 	s.cancel(cause, func(key streamKey) bool { return key.peer == peer })
 }
 
-func (s *Streams) cancel(cause error, matches func(streamKey) bool) {
+func (s *Streams) cancel(cause error, matches func(streamKey) bool) (found bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for key, o := range s.out {
 		if matches(key) {
 			o.cancel(cause)
+			found = true
 		}
 	}
 	for key, in := range s.in {
 		if matches(key) {
 			in.cancel(cause)
+			found = true
 		}
 	}
+	return found
 }
 
 // newID draws ids at random, so that a restart does not repeat one.

@@ -231,6 +231,20 @@ func TestLostVerdictFailsTheStreamInAMinute(t *testing.T) {
 	})
 }
 
+func TestAVerdictThatTheMeshGivesUpFailsTheStreamAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const outage = 3 * time.Second
+		s := newSender(t, storing(100, 0))
+		s.withheld = func(m wire.StreamMessage) bool {
+			if m.Op == wire.StreamDone {
+				time.AfterFunc(outage, func() { s.receivers[3].Lost(0, m.ID, errors.New("no acknowledgement")) })
+			}
+			return m.Op == wire.StreamDone
+		}
+		(<-s.start(t.Context(), 3, fast(100))).want(t, ErrRejected, outage)
+	})
+}
+
 func TestARefusalOutlastsAnOutageThatOnlyTheReceiverSaw(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSender(t, func(context.Context, uint64, io.Reader) error { return errors.New("no room") })
