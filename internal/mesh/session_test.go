@@ -227,3 +227,27 @@ func TestAHeartbeatWaitsOnlyForAQuickRedial(t *testing.T) {
 		t.Error("the heartbeat did not take the new link")
 	}
 }
+
+func TestDataLanesAreDialedBesideTheControlLaneAfterAShortBreak(t *testing.T) {
+	r := newRig(t)
+	r.must(r.AddPeer(r.now, 9, "addr"))
+	link, err := r.Connected(r.now, r.Hello(9, wire.ControlLane), wire.Hello{From: 9, To: 5, Session: 7, MaxMessage: testLimit}, idlePort{})
+	r.must(err)
+	if r.Detach(r.now, link, errors.New("reset")); !r.Wants(9, wire.LogLane) {
+		t.Error("the log lane waits a round trip for the control lane")
+	}
+	if r.DialFailed(r.now, 9, NoAnswer, errors.New("timed out")); r.Wants(9, wire.LogLane) {
+		t.Error("a peer that does not answer is dialed on every lane")
+	}
+}
+
+func TestANewPlanMovesASnapshotOnlyIfRelaysCanShareIt(t *testing.T) {
+	relayed := wire.NewRoute(5, 2, 1)
+	for want, spans := range map[wire.Route][]wire.Span{wire.NewRoute(5, 1): nil, relayed: {{End: 4096}}} {
+		r := newRig(t)
+		r.must(r.Send(r.now, Message{To: 1, Class: wire.Bulk, Body: make([]byte, 4096), Spans: spans}))
+		if r.propose(r.now, r.peers[1], relayed); r.peers[1].out[wire.Bulk].route != want {
+			t.Errorf("with payloads %v, it goes by %v", spans, r.peers[1].out[wire.Bulk].route.Nodes())
+		}
+	}
+}
