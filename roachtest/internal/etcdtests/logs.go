@@ -13,10 +13,11 @@ import (
 
 // What members log.
 const (
-	logPreCandidate    = "became pre-candidate at term"
-	logCandidate       = "became candidate at term"
-	logLeader          = "became leader at term"
-	logSendingSnapshot = "sending merged snapshot"
+	logPreCandidate     = "became pre-candidate at term"
+	logCandidate        = "became candidate at term"
+	logLeader           = "became leader at term"
+	logSendingSnapshot  = "sending merged snapshot"
+	logApplyingSnapshot = "applying snapshot"
 
 	logGeo              = `"raftgeo: `
 	logPeerUp           = "raftgeo: peer is up"

@@ -79,7 +79,7 @@ func (r *rig) awaitSnapshots(since time.Time, patience time.Duration, followers 
 	x.Start = r.awaitEvent(only(leader), since, patience, logSendingSnapshot).Time
 	for _, m := range followers {
 		// etcd restores from a snapshot whichever transport brought it.
-		r.awaitEvent(only(m), since, patience, "applying snapshot")
+		r.awaitEvent(only(m), since, patience, logApplyingSnapshot)
 		if end := r.awaitEvent(only(m), since, time.Second, received).Time; end.After(x.End) {
 			x.End = end
 		}
@@ -137,7 +137,9 @@ func measureSnapshots(t *harness.T, binary string, size harness.Bytes) (peaks ma
 	}
 	r.kill(followers...)
 	r.fill(size, load.RandomValue)
-	// The heap that the ballast left would have room to hide a transport's memory in.
+	// The heap that the ballast left would have room to hide a transport's memory in. A restart reads
+	// the entries since the last snapshot on disk, so those must be small, on both binaries alike.
+	r.store(r.randomValues(compactionEntries+1), 1)
 	leader := r.leader()
 	r.stop(leader)
 	r.restart(leader)
@@ -160,12 +162,15 @@ func measureSnapshots(t *harness.T, binary string, size harness.Bytes) (peaks ma
 	return peaks, copies
 }
 
-// samplePeaks follows each member's anonymous RSS, until stop returns the highest.
+// samplePeaks follows each member's anonymous RSS, until stop returns the highest. It leaves out a member that has begun to
+// apply its snapshot, since that memory is etcd's own, and is seen only if another member's snapshot takes longer.
 func (r *rig) samplePeaks() (stop func() map[string]harness.Bytes) {
+	since := time.Now()
 	peaks := map[string]harness.Bytes{}
 	stopSampling := sync.OnceFunc(every(sampleInterval, func() {
 		for _, m := range r.cluster.Members() {
-			if usage, err := m.Usage(); err == nil { // It has yet to start.
+			usage, err := m.Usage() // It fails for one that has yet to start.
+			if applying, _ := m.Events(since, logApplyingSnapshot); err == nil && len(applying) == 0 {
 				peaks[m.Name] = max(peaks[m.Name], harness.Bytes(usage.AnonRSSBytes))
 			}
 		}
