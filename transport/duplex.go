@@ -18,7 +18,7 @@ import (
 
 const (
 	// duplexWindow is how far a sender may run ahead of the host that reads. Below it, any one message
-	// may go. With it, a slow handler blocks its own sender, as in gRPC, and no other stream.
+	// may go, unless it is bulk. With it, a slow handler blocks its own sender, as in gRPC, and no other stream.
 	duplexWindow = 16 << 20
 	creditEvery  = 512 << 10
 	// messageOverhead bounds a queue of empty messages too.
@@ -124,7 +124,7 @@ func (s *Duplex) trySend(kind frameKind, content Message) (progress <-chan struc
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
-	case s.ctx.Err() != nil || s.outstanding >= s.sendWindow() && kind != finishFrame:
+	case s.ctx.Err() != nil || !s.hasRoomFor(len(content.Body)) && kind != finishFrame:
 		return s.progress, nil
 	case s.sendClosed:
 		return nil, errSendClosed
@@ -140,11 +140,12 @@ func (s *Duplex) trySend(kind frameKind, content Message) (progress <-chan struc
 	return nil, nil
 }
 
-func (s *Duplex) sendWindow() int {
-	if s.key.class == Bulk {
-		return s.bulk.size()
+// hasRoomFor makes a bulk message wait until all of it fits. That leaves a gap for short ones, which a sender of long ones would starve.
+func (s *Duplex) hasRoomFor(size int) bool {
+	if s.key.class == Bulk && s.outstanding > creditEvery {
+		return s.outstanding+size <= s.bulk.size()
 	}
-	return duplexWindow
+	return s.outstanding < duplexWindow
 }
 
 // AwaitFirst waits until the peer's Recv has returned this end's first message.
@@ -184,7 +185,7 @@ func (s *Duplex) credit(body []byte) {
 	bytes := int(min(amount, uint64(s.outstanding)))
 	s.outstanding -= bytes
 	if s.key.class == Bulk {
-		s.bulk.credit(time.Now(), bytes, s.table.t.rttTo(s.key.peer))
+		s.bulk.credit(time.Now(), bytes, s.table.t.creditTime(s.key.peer))
 	}
 	close(s.progress)
 	s.progress, s.credited = make(chan struct{}), true

@@ -1,9 +1,17 @@
 package transport
 
-import "time"
+import (
+	"time"
 
-// leastBulkWindow fills 200 Mbit/s at an RTT of 200 ms.
-const leastBulkWindow = 6 << 20
+	"github.com/raftgeo/geo/internal/mesh/route"
+)
+
+const (
+	// leastBulkWindow fills 200 Mbit/s at an RTT of 200 ms.
+	leastBulkWindow = 6 << 20
+	// maxBulkWindow is on the sender's heap, which the collector lets grow to twice that.
+	maxBulkWindow = 10 << 20
+)
 
 // bulkWindow is how much of its credit a stream of the bulk class uses: half as much again as the path carries in a round trip.
 // More would only wait in queues, where it is sent twice after a change of route. It would also overflow a bottleneck's
@@ -13,7 +21,7 @@ type bulkWindow struct {
 	credited, carried int // in this round trip, and in the last
 }
 
-func (w *bulkWindow) size() int { return min(max(w.carried*3/2, leastBulkWindow), duplexWindow) }
+func (w *bulkWindow) size() int { return min(max(w.carried*3/2, leastBulkWindow), maxBulkWindow) }
 
 func (w *bulkWindow) credit(now time.Time, bytes int, rtt time.Duration) {
 	w.credited += bytes
@@ -22,8 +30,9 @@ func (w *bulkWindow) credit(now time.Time, bytes int, rtt time.Duration) {
 	}
 }
 
-func (t *Transport) rttTo(id uint64) time.Duration {
+// creditTime is how long credit takes to return from a peer. Relays, batch intervals and the reader add to the round trip.
+func (t *Transport) creditTime(id uint64) time.Duration {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.node.RTT(id)
+	return t.node.RTT(id) + route.MinMargin
 }

@@ -5,10 +5,19 @@ import (
 	"errors"
 	"slices"
 	"time"
+
+	"github.com/raftgeo/geo/internal/base/fifo"
 )
 
 // lenderTimeout is how long a neighbour may be silent before the sender is asked instead.
 const lenderTimeout = 5 * time.Second
+
+const (
+	// loansAhead is how many more batches a neighbour is asked for before its answer is awaited, so that its round trips overlap.
+	loansAhead = 3
+	// patience is how many batches in a row a neighbour may have nothing of. It is then asked for only one batch in as many.
+	patience = 8
+)
 
 // Neighbours are the nodes from which pieces cost less than from the sender.
 type Neighbours struct {
@@ -25,6 +34,8 @@ type lender struct {
 	activity  *activity
 	companion bool
 	holds     uint64
+	batches   fifo.Queue[*inboundBatch]
+	fruitless int // batches since it last lent a piece
 }
 
 // choose returns at most two lenders: the neighbour with the most state, and one that the same sender is sending to.
@@ -72,24 +83,40 @@ func (n Neighbours) choose(offer Offer, a *activity) (chosen []*lender) {
 	return chosen
 }
 
-// borrow fills the pieces that the lender has, and returns the others. They lie before position in the snapshot.
-func (l *lender) borrow(missing []wanted, position int64, namer *namer) []wanted {
-	if l.conn == nil || len(missing) == 0 {
-		return missing
+// ask takes a batch, which collect returns in its turn.
+func (l *lender) ask(b *inboundBatch) {
+	l.batches.Push(b)
+	if b.asked = false; l.conn == nil || len(b.missing) == 0 {
+		return
 	}
-	request := binary.BigEndian.AppendUint64(newMessage(borrowMessage, 8+borrowEntry*len(missing)), uint64(position))
-	for _, w := range missing {
+	if l.fruitless++; l.fruitless > patience && l.fruitless%patience != 0 {
+		return
+	}
+	request := binary.BigEndian.AppendUint64(newMessage(borrowMessage, 8+borrowEntry*len(b.missing)), uint64(b.end))
+	for _, w := range b.missing {
 		request = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint64(request, uint64(w.name)), uint32(len(w.room)))
 	}
-	l.check(sendVerbatim(l.conn, request))
+	b.asked = true
+	_ = sendVerbatim(l.conn, request) // collect finds out, after the loans that have come
+}
+
+// collect returns the oldest batch, with the pieces that the lender has.
+func (l *lender) collect(namer *namer) *inboundBatch {
+	b := l.batches.Pop()
+	if !b.asked {
+		return b
+	}
 	loan := l.recv(loanMessage)
-	lent, still := bits(cutFront(&loan, (len(missing)+7)/8)), missing[:0]
-	for i, w := range missing {
+	lent, still := bits(cutFront(&loan, (len(b.missing)+7)/8)), b.missing[:0]
+	for i, w := range b.missing {
 		if !lent.has(i) || copy(w.room, cutFront(&loan, len(w.room))) == 0 || namer.of(w.room) != w.name {
 			still = append(still, w)
+		} else {
+			l.fruitless = 0
 		}
 	}
-	return still
+	b.missing = still
+	return b
 }
 
 const borrowEntry = nameSize + 4

@@ -11,6 +11,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"testing/iotest"
@@ -228,6 +229,40 @@ func TestNeighbourLendsWhatItHas(t *testing.T) {
 	}
 }
 
+func TestANeighboursRoundTripsDoNotSetThePace(t *testing.T) {
+	const batches, roundTrip = 80, 10 * time.Millisecond
+	state := randomBytes(1, batches*batchTarget)
+	for name, tc := range map[string]struct {
+		lent               []byte
+		questions, fromFar float64
+	}{
+		"it has all":             {state, 1, 0.01},
+		"it has nothing":         {[]byte("little"), 0.25, 1.01},
+		"it has the second half": {state[len(state)/2:], 0.7, 0.65},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			var asked, lent, mostOpen atomic.Int64
+			n := holding(t, nil)
+			n.lenders = map[uint64]*node{2: holding(t, tc.lent)}
+			n.tamperWithLoans = func(message []byte, _ []wire.Part) ([]byte, error) {
+				switch kindOf(message) {
+				case borrowMessage:
+					mostOpen.Store(max(mostOpen.Load(), asked.Add(1)-lent.Load()))
+				case loanMessage:
+					time.Sleep(roundTrip)
+					lent.Add(1)
+				}
+				return message, nil
+			}
+			atMost(t, name+": copies from the sender", n.copies(Offer{}, state), tc.fromFar)
+			atMost(t, name+": questions for each batch", float64(asked.Load())/batches, tc.questions)
+			if mostOpen.Load() <= loansAhead {
+				t.Errorf("%s: at most %d questions were open at once", name, mostOpen.Load())
+			}
+		})
+	}
+}
+
 func TestTwoEmptyNeighboursShareOneCopy(t *testing.T) {
 	state := randomBytes(1, 6*mib)
 	newer := slices.Concat(randomBytes(2, 50_000), state)
@@ -339,7 +374,7 @@ func TestASplitThatHasLostItsPlaceIsNotAskedAgain(t *testing.T) {
 }
 
 // A collection may be minutes away, since the window does not count towards one.
-func TestTheWindowIsUnmappedWhenSendReturns(t *testing.T) {
+func TestTheWindowsAreUnmappedWhenATransferEnds(t *testing.T) {
 	mapped := func() (pages int) {
 		statm, err := os.ReadFile("/proc/self/statm")
 		if _, unread := fmt.Sscan(string(statm), &pages); err != nil || unread != nil {

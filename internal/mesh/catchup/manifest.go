@@ -13,9 +13,8 @@ const (
 	batchTarget = 256 << 10
 	maxBatch    = batchTarget + maxPiece
 	maxSteps    = 4096
-	// window is how many batches may await their answer, which covers 24 MiB in each round trip.
-	// A manifest waits behind the pieces that are in flight, so it takes more than twice as much to keep a link full.
-	window = 96
+	// window is how many batches may await their answer, which covers 12 MiB in each round trip.
+	window = 48
 )
 
 type stepKind uint8
@@ -75,6 +74,7 @@ type wanted struct {
 	name   name
 	room   []byte
 	number int // among its batch's named pieces
+	step   int // its place in the batch's output
 }
 
 // inboundBatch is a batch that a receiver is putting together.
@@ -83,6 +83,8 @@ type inboundBatch struct {
 	output       [][]byte // in order, once nothing is missing
 	missing      []wanted
 	size, reused int64
+	end          int64 // in the snapshot
+	asked        bool  // of the lender that has it now
 }
 
 // parse reads a manifest. The batch then points into it.
@@ -107,7 +109,7 @@ func (b *inboundBatch) parse(manifest []byte) error {
 			if piece = cutFront(&room, size); named == nil {
 				return errMalformed
 			}
-			b.missing = append(b.missing, wanted{name(binary.BigEndian.Uint64(named)), piece, len(b.missing)})
+			b.missing = append(b.missing, wanted{name(binary.BigEndian.Uint64(named)), piece, len(b.missing), len(b.output)})
 		case zeroStep:
 			piece = zeros[:size]
 		case headerStep:

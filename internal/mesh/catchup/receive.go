@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 
 	"github.com/raftgeo/geo/internal/base/fifo"
+	"github.com/raftgeo/geo/internal/base/offheap"
 )
 
 var errWrongSum = errors.New("the snapshot does not match its checksum")
@@ -37,6 +38,7 @@ type Receiver struct {
 	// awaited are the batches whose pieces the sender has yet to send.
 	awaited   fifo.Queue[*inboundBatch]
 	spare     []*inboundBatch
+	release   func() // the batches' room
 	described int64
 	reading   *inboundBatch
 	output    [][]byte // what is left of it
@@ -70,6 +72,7 @@ func (r *Receiver) Read(p []byte) (n int, err error) {
 
 func (r *Receiver) advance() error {
 	if r.reading != nil {
+		clear(r.reading.output) // it points into messages
 		r.spare, r.reading = append(r.spare, r.reading), nil
 	}
 	switch {
@@ -96,21 +99,21 @@ func (r *Receiver) begin() (err error) {
 	if r.shelf, err = r.store.openShelf(r.offer.Key, &r.activity); err != nil {
 		return err
 	}
-	r.shelf.partial = r.store.partialFor(r.offer.Size)
-	if err := r.send(newMessage(goAheadMessage, 0)); err != nil {
-		return err
+	var room []byte
+	room, r.release = offheap.Lease(window * maxBatch)
+	for range window {
+		r.spare = append(r.spare, &inboundBatch{room: cutFront(&room, maxBatch)})
 	}
+	r.shelf.partial = r.store.partialFor(r.offer.Size)
+	r.send(newMessage(goAheadMessage, 0))
 	r.lenders = r.neighbours.choose(r.offer, &r.activity)
 	r.shelf.indexPartial(r.ctx) // first, since a large old state can fill the index
 	r.shelf.indexOld(r.ctx)
 	return nil
 }
 
-func (r *Receiver) send(message []byte) error {
-	err := sendVerbatim(r.conn, message)
-	r.broken = err != nil
-	return cutShort(err)
-}
+// send leaves a failure for receive to find, after the pieces that have come, since the next attempt can use those.
+func (r *Receiver) send(message []byte) { _ = sendVerbatim(r.conn, message) }
 
 func (r *Receiver) receive() error {
 	kind, body, err := recvWithin(r.conn, idleTimeout, func() {})
@@ -119,33 +122,48 @@ func (r *Receiver) receive() error {
 	case err != nil:
 		r.broken = true
 		return cutShort(err)
-	case kind == manifestMessage && r.wantSum == nil && r.batches.Len() < window:
+	case kind == manifestMessage && r.wantSum == nil && len(r.spare) > 0:
 		return r.takeManifest(body)
 	case kind == piecesMessage && r.awaited.Len() > 0:
 		return r.takePieces(r.awaited.Pop(), body)
 	case kind == endMessage && r.wantSum == nil && len(body) == sha256.Size:
 		r.wantSum = body
+		r.collect(0)
 		return nil
 	}
 	return errMalformed
 }
 
 func (r *Receiver) takeManifest(manifest []byte) error {
-	if len(r.spare) == 0 {
-		r.spare = append(r.spare, &inboundBatch{room: make([]byte, maxBatch)})
-	}
 	b := r.spare[len(r.spare)-1]
 	r.spare = r.spare[:len(r.spare)-1]
 	if err := b.parse(manifest); err != nil {
 		return err
 	}
 	r.described += b.size
-	named := sizeOf(b.missing)
+	b.end, b.reused = r.described, int64(sizeOf(b.missing))
 	b.missing = slices.DeleteFunc(b.missing, func(w wanted) bool { return r.shelf.find(w.name, w.room) })
-	for _, l := range r.lenders {
-		b.missing = l.borrow(b.missing, r.described, r.shelf.namer)
+	r.passTo(0, b)
+	r.collect(loansAhead)
+	return nil
+}
+
+// collect moves batches on from each lender to the next, until no lender has more than keep.
+func (r *Receiver) collect(keep int) {
+	for i, l := range r.lenders {
+		for l.batches.Len() > keep {
+			r.passTo(i+1, l.collect(r.shelf.namer))
+		}
 	}
-	b.reused = int64(named - sizeOf(b.missing))
+}
+
+// passTo asks the lender with this number for what a batch lacks, or the sender if no lender is left.
+func (r *Receiver) passTo(lender int, b *inboundBatch) {
+	if lender < len(r.lenders) {
+		r.lenders[lender].ask(b)
+		return
+	}
+	b.reused -= int64(sizeOf(b.missing))
 	var want bits
 	for _, w := range b.missing {
 		want.add(w.number)
@@ -153,7 +171,7 @@ func (r *Receiver) takeManifest(manifest []byte) error {
 	if r.batches.Push(b); len(b.missing) > 0 {
 		r.awaited.Push(b)
 	}
-	return r.send(append(newMessage(wantMessage, len(want)), want...))
+	r.send(append(newMessage(wantMessage, len(want)), want...))
 }
 
 func (r *Receiver) takePieces(b *inboundBatch, pieces []byte) error {
@@ -162,7 +180,7 @@ func (r *Receiver) takePieces(b *inboundBatch, pieces []byte) error {
 	}
 	r.shelf.partial.append(b.missing, pieces, r.offer.Size-r.settled.Load())
 	for _, w := range b.missing {
-		pieces = pieces[copy(w.room, pieces):]
+		b.output[w.step] = cutFront(&pieces, len(w.room)) // room that is never written costs no memory
 	}
 	b.missing = b.missing[:0]
 	return nil
@@ -189,6 +207,7 @@ func (r *Receiver) Close(outcome error, cut bool) {
 	r.store.ended(r, outcome == nil, setbacks)
 	if r.shelf != nil {
 		r.shelf.close()
+		r.release()
 	}
 	r.output, r.err = nil, io.ErrClosedPipe
 	close(r.ended)
