@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -33,6 +34,8 @@ const (
 	// pulselessTimeout is the wait for the verdict of a receiver of the first release, which is silent until then.
 	pulselessTimeout = 15 * time.Minute
 	maxReason        = 1 << 10
+	// maxAccepted is more streams than end in the few seconds after which the mesh reports a loss.
+	maxAccepted = 1024
 )
 
 // MaxHeader leaves room in the bulk queue for every stream's window.
@@ -66,6 +69,8 @@ type Streams struct {
 	out     map[streamKey]*outbound
 	in      map[streamKey]*inbound
 	convoys map[uint64]*convoy // the latest to each group
+	// accepted has the last inbound streams that succeeded, in case a verdict must be repeated.
+	accepted []streamKey
 }
 
 // New returns a Streams that works until ctx ends.
@@ -102,12 +107,19 @@ func (s *Streams) Handle(from uint64, body []byte) error {
 	return nil
 }
 
-// Lost fails the stream whose messages had this tag. If the stream had ended, its verdict may be what was lost.
+// Lost fails the stream whose messages had this tag. If the stream had ended, its verdict may be what was lost, so that goes again.
 func (s *Streams) Lost(peer, tag uint64, cause error) {
 	lost := streamKey{peer, tag}
-	if !s.cancel(cause, func(key streamKey) bool { return key == lost }) {
-		s.handlers.Go(func() { s.sendVerdict(lost, fmt.Errorf("the verdict was lost: %w", cause)) })
+	if s.cancel(cause, func(key streamKey) bool { return key == lost }) {
+		return
 	}
+	refusal := fmt.Errorf("the verdict was lost: %w", cause)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if slices.Contains(s.accepted, lost) {
+		refusal = nil
+	}
+	s.handlers.Go(func() { s.sendVerdict(lost, refusal) })
 }
 
 // PeerDown fails every stream to and from a peer.

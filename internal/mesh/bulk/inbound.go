@@ -54,6 +54,9 @@ func (s *Streams) openLocked(key streamKey, header []byte) {
 		}
 		s.mu.Lock()
 		delete(s.in, key)
+		if err == nil {
+			s.accepted = append(s.accepted[max(len(s.accepted)+1-maxAccepted, 0):], key)
+		}
 		s.mu.Unlock()
 		s.sendVerdict(key, err)
 	})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -231,18 +232,25 @@ func TestLostVerdictFailsTheStreamInAMinute(t *testing.T) {
 	})
 }
 
-func TestAVerdictThatTheMeshGivesUpFailsTheStreamAtOnce(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const outage = 3 * time.Second
-		s := newSender(t, storing(100, 0))
-		s.withheld = func(m wire.StreamMessage) bool {
-			if m.Op == wire.StreamDone {
-				time.AfterFunc(outage, func() { s.receivers[3].Lost(0, m.ID, errors.New("no acknowledgement")) })
+func TestAVerdictThatTheMeshGivesUpIsRepeated(t *testing.T) {
+	for _, c := range []struct{ verdict, want error }{{nil, nil}, {errors.New("no room"), ErrRejected}} {
+		synctest.Test(t, func(t *testing.T) {
+			const outage = 3 * time.Second
+			s := newSender(t, func(_ context.Context, _ uint64, body io.Reader) error {
+				_, err := io.Copy(io.Discard, body)
+				return errors.Join(err, c.verdict)
+			})
+			var sent atomic.Bool
+			s.withheld = func(m wire.StreamMessage) bool {
+				first := m.Op > wire.StreamCredit && !sent.Swap(true)
+				if first {
+					time.AfterFunc(outage, func() { s.receivers[3].Lost(0, m.ID, errors.New("no acknowledgement")) })
+				}
+				return first
 			}
-			return m.Op == wire.StreamDone
-		}
-		(<-s.start(t.Context(), 3, fast(100))).want(t, ErrRejected, outage)
-	})
+			(<-s.start(t.Context(), 3, fast(100))).want(t, c.want, outage)
+		})
+	}
 }
 
 func TestARefusalOutlastsAnOutageThatOnlyTheReceiverSaw(t *testing.T) {
