@@ -104,7 +104,11 @@ func (t *Transport) RemovePeer(id uint64) {
 }
 
 // ActiveSince returns since when a peer has been reachable, by any route, or the zero time if it is not.
+// A peer stays active through a break of about an election timeout, while its messages are held.
 func (t *Transport) ActiveSince(id uint64) time.Time { return t.mesh.ActiveSince(id) }
+
+// HasRoute reports whether a message to a peer could leave now.
+func (t *Transport) HasRoute(id uint64) bool { return t.mesh.HasRoute(id) }
 
 // LastHeard returns when something last came from a peer by its direct link, which is pinged about once a second.
 func (t *Transport) LastHeard(id uint64) time.Time { return t.mesh.LastHeard(id) }

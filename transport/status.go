@@ -54,6 +54,7 @@ func clonePlan(plan planner.Plan) planner.Plan {
 }
 
 // ActiveSince returns since when a peer has been reachable, by any route, or the zero time if it is not.
+// A peer stays active through a break of about an election timeout, while its messages are held.
 func (t *Transport) ActiveSince(id uint64) time.Time {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -61,6 +62,13 @@ func (t *Transport) ActiveSince(id uint64) time.Time {
 		return time.Time{}
 	}
 	return t.node.UpSince(id)
+}
+
+// HasRoute reports whether a message to a peer could leave now.
+func (t *Transport) HasRoute(id uint64) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return !t.stopped && t.node.HasRoute(id)
 }
 
 // LastHeard returns when something last came from a peer by its direct link, which is pinged about once a second.

@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/raftgeo/geo/internal/testbed/simnet"
 	"github.com/raftgeo/geo/transport"
 )
 
@@ -89,6 +90,24 @@ func TestStopCancelsAHandlerAndWaitsForIt(t *testing.T) {
 		c.nodes[2].Stop()
 		if got := finished.Load(); got != 1 {
 			t.Errorf("%d calls had finished when Stop returned, want the one in progress", got)
+		}
+	})
+}
+
+func TestAPeerThatStopsHasNoRouteLongBeforeItIsDown(t *testing.T) {
+	simulate(t, simnet.Five(), func(t *testing.T, c *cluster) {
+		c.startAll()
+		leader := c.nodes[1]
+		if route := leader.peer(4).Route; !leader.HasRoute(4) || len(route) < 3 {
+			t.Fatalf("the route to node 4 is %v, want a relayed one", route)
+		}
+		c.nodes[4].Stop()
+		for range 3 {
+			_ = leader.Send(transport.Message{To: 4, Class: transport.Control, Body: []byte("heartbeat"), Answered: true}) // it may be refused
+			time.Sleep(100 * time.Millisecond)
+		}
+		if leader.HasRoute(4) || leader.ActiveSince(4).IsZero() || !leader.HasRoute(3) {
+			t.Errorf("got %+v, want node 4 up with no route, and a route to node 3", leader.Status().Peers)
 		}
 	})
 }

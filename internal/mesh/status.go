@@ -44,6 +44,12 @@ func (n *Node) UpSince(id uint64) time.Time {
 	return time.Time{}
 }
 
+// HasRoute reports whether a peer is up, and no class is waiting for a route to it.
+func (n *Node) HasRoute(id uint64) bool {
+	p := n.peers[id]
+	return p != nil && p.up() && p.routelessAt.IsZero()
+}
+
 // Offers reports whether a peer is up, and has offered a feature.
 func (n *Node) Offers(id uint64, feature wire.Features) bool {
 	p := n.peers[id]

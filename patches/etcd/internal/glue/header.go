@@ -8,4 +8,5 @@ type header struct {
 	kind                  raftpb.MessageType
 	from, to, term, index uint64
 	entries               int
+	reject                bool
 }

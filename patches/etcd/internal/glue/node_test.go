@@ -155,3 +155,20 @@ func TestEtcdHearsOfASnapshotOnlyWithItsDatabase(t *testing.T) {
 		t.Errorf("half a database was kept as %s", path)
 	}
 }
+
+func TestAMemberThatHasStoppedIsNotActive(t *testing.T) {
+	one, two := startPair(t)
+	server := &transport{Transport: new(rafthttp.Transport), geo: one.geo}
+	for began := time.Now(); server.ActiveSince(2).IsZero(); time.Sleep(time.Millisecond) {
+		if time.Since(began) > time.Minute {
+			t.Fatal("a running member is not active")
+		}
+	}
+	two.geo.Stop()
+	for one.geo.HasRoute(2) {
+		time.Sleep(time.Millisecond)
+	}
+	if since := server.ActiveSince(2); !since.IsZero() {
+		t.Errorf("a member that has stopped is active since %v", since)
+	}
+}

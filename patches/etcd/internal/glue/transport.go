@@ -48,6 +48,7 @@ type transport struct {
 	group     *raftgeo.Group[message]
 	listener  *etcdlink.Listener
 	repeats   repeatGuard
+	rejoin    rejoinGate
 	gate      cutOffGate
 	router    *etcdcall.Router
 	peerPort  http.Handler
@@ -70,7 +71,7 @@ func Wrap(s Settings, server *etcdserver.EtcdServer, stock *rafthttp.Transport, 
 	if err != nil {
 		return nil, err
 	}
-	t := &transport{Transport: stock, internals: internals, server: server, peers: map[uint64][]string{},
+	t := &transport{Transport: stock, internals: internals, server: server, peers: map[uint64][]string{}, rejoin: rejoinGate{longest: server.Cfg.ElectionTimeout()},
 		listener: etcdlink.NewListener(stock.ClusterID.String(), admitting(s.config.Relays, internals.CheckCompatibility))}
 
 	cfg := s.config
@@ -123,7 +124,8 @@ func (t *transport) Send(msgs []message) {
 	if len(msgs) == 0 {
 		return
 	}
-	msgs, cutOff := t.gate.outbound(t.repeats.sift(time.Now(), msgs))
+	now := time.Now()
+	msgs, cutOff := t.gate.outbound(t.repeats.sift(now, t.rejoin.sift(now, msgs)))
 	rest := t.group.TrySend(msgs)
 	t.countSent(msgs, rest)
 	t.Transport.Send(append(rest, cutOff...))
@@ -217,9 +219,10 @@ func (t *transport) peerURLs() map[uint64][]string {
 }
 
 // ActiveSince counts a peer as active while either transport can reach it, since Send uses both.
+// A member that has stopped must not count for a moment longer, or a leader that stops next may choose it as its successor.
 func (t *transport) ActiveSince(id types.ID) time.Time {
 	ours, stock := t.geo.ActiveSince(uint64(id)), t.Transport.ActiveSince(id)
-	if ours.IsZero() || !stock.IsZero() && stock.Before(ours) {
+	if ours.IsZero() || !t.geo.HasRoute(uint64(id)) || !stock.IsZero() && stock.Before(ours) {
 		return stock
 	}
 	return ours
