@@ -79,6 +79,12 @@ func newPort(parent context.Context) *port {
 func (p *port) Wake()             { p.wake.Raise() }
 func (p *port) Close(cause error) { p.cancel(cause) }
 
+// Stalled takes one timeout for a lost packet.
+func (p *port) Stalled() (stalled bool, timeout time.Duration) {
+	health, _ := p.conn.Health()
+	return health.Timeouts > 1, health.Timeout
+}
+
 // link is the shell of one mesh.Link: a reader, a writer, and the codec between them and the core.
 type link struct {
 	t      *Transport

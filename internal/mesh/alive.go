@@ -10,8 +10,12 @@ import (
 
 // One connection can die while the others to the same peer live, and a proxy or a NAT may end one that is idle.
 
-// maxKeepAlive is shorter than the idle timeouts that common proxies and NATs come with.
-const maxKeepAlive = 30 * time.Second
+const (
+	// maxKeepAlive is shorter than the idle timeouts that common proxies and NATs come with.
+	maxKeepAlive = 30 * time.Second
+	// shortOutage is about the least time in which TCP times out twice.
+	shortOutage = 500 * time.Millisecond
+)
 
 // liveness is what a link knows of its other end.
 type liveness struct {
@@ -19,10 +23,25 @@ type liveness struct {
 	// owed says that something has been sent since then, to which a living peer would answer if asked.
 	owed      bool
 	owedSince time.Time
-	asked     bool
+	askedAt   time.Time
+	// dueBy is set when an outage ends. TCP may have backed off in it, and a new connection is quicker than its next try.
+	dueBy time.Time
 }
 
-func (a *liveness) heard(now time.Time) { *a = liveness{heardAt: now} }
+// heard takes the first word on any lane, after a silence on the control lane too, for the end of an outage.
+func (l *Link) heard(now time.Time) {
+	if now.Sub(later(l.alive.heardAt, l.peer.heardAt)) > silence {
+		l.peer.returned(now, 0)
+	}
+	l.alive = liveness{heardAt: now}
+}
+
+// carried says that the link's data has been acknowledged by another, and how much more is on its way. A probe may wait behind that.
+func (a *liveness) carried(backlog int) {
+	if a.owedSince = (time.Time{}); backlog > frameTarget {
+		a.dueBy = time.Time{}
+	}
+}
 
 // tickAlive probes a link that has gone quiet, and closes it if it stays so. The session outlives it.
 func (n *Node) tickAlive(now time.Time, l *Link) {
@@ -33,14 +52,48 @@ func (n *Node) tickAlive(now time.Time, l *Link) {
 	switch {
 	case !p.silent && longerThan(route.RetryInterval+p.linkTimeout(), a.owedSince, now):
 		n.closeLink(now, l, fmt.Errorf("nothing heard on the %v link for %v", l.lane, now.Sub(a.heardAt).Round(time.Second)))
-	case !a.owedSince.IsZero() && p.returnedAt.Sub(a.owedSince) > route.RetryInterval && now.Sub(p.returnedAt) > 3*(p.rtt.min()+route.MinMargin):
-		// TCP has backed off in the outage, and a new connection is quicker than its next try.
+	case longerThan(0, a.dueBy, now):
 		n.closeLink(now, l, fmt.Errorf("the %v link has not come back after an outage", l.lane))
-	case !a.asked && (longerThan(route.RetryInterval, a.owedSince, now) || now.Sub(a.heardAt) >= p.keepAlive):
+	case longerThan(route.RetryInterval, a.askedAt, now):
+		n.askAlive(now, l) // a proxy on this side of an outage would otherwise close the link as idle
+	case a.askedAt.IsZero() && (longerThan(route.RetryInterval, a.owedSince, now) || now.Sub(a.heardAt) >= p.keepAlive):
 		// It creeps back up, in case what closed a link was no idle timeout.
-		a.asked, p.keepAlive = true, min(p.keepAlive+p.keepAlive/64, maxKeepAlive)
-		n.probe(now, p, p.direct, l.lane, 0)
+		p.keepAlive = min(p.keepAlive+p.keepAlive/64, maxKeepAlive)
+		n.askAlive(now, l)
 	}
+}
+
+// returned gives the lanes whose probes an outage has left unanswered a few round trips to answer, and at least so long.
+func (p *peer) returned(now time.Time, least time.Duration) {
+	for _, l := range p.links {
+		if l != nil && !l.alive.askedAt.IsZero() && l.alive.dueBy.IsZero() {
+			l.alive.dueBy = now.Add(max(3*(p.rtt.min()+route.MinMargin), least))
+		}
+	}
+}
+
+// tickStall learns of an outage's end from our own TCP. The peer may not be heard for much longer, since a
+// proxy or a host's own server resends without our socket options.
+func (n *Node) tickStall(now time.Time, p *peer) {
+	control := p.links[wire.ControlLane]
+	if control == nil || !control.stalled && !longerThan(shortOutage, control.alive.owedSince, now) {
+		return
+	}
+	was, timeout := control.stalled, time.Duration(0)
+	if control.stalled, timeout = control.port.Stalled(); control.stalled || !was {
+		return
+	}
+	for _, l := range p.links {
+		if l != nil && now.Sub(l.alive.heardAt) > shortOutage {
+			n.askAlive(now, l)
+		}
+	}
+	p.returned(now, timeout)
+}
+
+func (n *Node) askAlive(now time.Time, l *Link) {
+	l.alive.askedAt = now
+	n.probe(now, l.peer, l.peer.direct, l.lane, 0)
 }
 
 // tickMissingLanes tells the peer that dials which of its links we have closed, since it would not miss an idle one for long.

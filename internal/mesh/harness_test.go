@@ -28,8 +28,9 @@ type rig struct {
 
 type idlePort struct{}
 
-func (idlePort) Wake()       {}
-func (idlePort) Close(error) {}
+func (idlePort) Wake()                          {}
+func (idlePort) Close(error)                    {}
+func (idlePort) Stalled() (bool, time.Duration) { return false, 0 }
 
 func (r *rig) Deliver(d Delivery)                               { r.delivered = append(r.delivered, d) }
 func (r *rig) Lost(_ uint64, _ wire.Class, tag uint64, _ error) { r.lost = append(r.lost, tag) }

@@ -14,6 +14,8 @@ type Port interface {
 	Wake()
 	// Close ends the connection.
 	Close(cause error)
+	// Stalled reports whether TCP keeps timing out, and how long its timeout is. It is false if that is not known.
+	Stalled() (stalled bool, timeout time.Duration)
 }
 
 // Link is one lane to one peer, for the life of one connection.
@@ -30,6 +32,7 @@ type Link struct {
 	pacer   pacer
 	agedAt  time.Time
 	alive   liveness
+	stalled bool // as the port last said
 	closed  bool
 }
 
@@ -110,7 +113,8 @@ func (n *Node) attach(now time.Time, p *peer, theirs wire.Hello, port Port) *Lin
 	lane := theirs.Lane
 	n.learnHello(p, theirs)
 	n.closeLink(now, p.links[lane], fmt.Errorf("the peer opened a new %v link", lane))
-	l := &Link{peer: p, lane: lane, port: port, features: theirs.Features & wire.AllFeatures, alive: liveness{heardAt: now}}
+	l := &Link{peer: p, lane: lane, port: port, features: theirs.Features & wire.AllFeatures}
+	l.heard(now)
 	p.links[lane], p.heardAt, p.silent, p.dialFailure = l, now, false, 0
 	p.path.Reopened(lane)
 	n.rouse(now)

@@ -34,7 +34,6 @@ type peer struct {
 	dialFailure   DialFailure // the last since a link opened, or 0
 	knocked       bool        // for the first time in this outage, and no dial has failed since
 	heardAt       time.Time   // on the control link
-	returnedAt    time.Time   // when that last ended a silence
 	spokeAt       time.Time   // when a record of its session last came, by any way
 	usedAt        time.Time   // when a routed record last left on one of the links
 	pinger        pinger

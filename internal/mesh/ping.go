@@ -30,6 +30,7 @@ func (n *Node) tickLinks(now time.Time, p *peer) {
 	if n.pingIsDue(now, p) {
 		n.ask(now, p)
 	}
+	n.tickStall(now, p)
 	for _, l := range p.links {
 		if l != nil {
 			n.tickAlive(now, l)
@@ -71,6 +72,7 @@ func (n *Node) ask(now time.Time, p *peer) {
 	if p.links[wire.ControlLane] == nil {
 		return
 	}
+	p.links[wire.ControlLane].alive.owed = true
 	g := &p.pinger
 	if g.askedAt, g.awaiting = now, true; g.unansweredSince.IsZero() {
 		g.unansweredSince = now

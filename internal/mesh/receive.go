@@ -52,11 +52,8 @@ func (n *Node) Receive(now time.Time, l *Link, frame wire.Frame) error {
 	if l.closed {
 		return nil
 	}
-	l.alive.heard(now)
+	l.heard(now)
 	if l.lane == wire.ControlLane {
-		if now.Sub(l.peer.heardAt) > silence {
-			l.peer.returnedAt = now
-		}
 		l.peer.heardAt, l.peer.pinger.unansweredSince = now, time.Time{}
 	}
 	for i := range frame.Records {

@@ -85,9 +85,14 @@ func (n *Node) Send(now time.Time, m Message) error {
 
 // Hurry sends a signal behind the unhurried messages to a peer. No link holds a signal back, so it takes them along.
 func (n *Node) Hurry(to uint64) {
-	if p := n.peers[to]; p != nil && p.out[wire.Log].unhurried > p.out[wire.Log].settled {
-		p.out[wire.Log].unhurried = 0
-		n.answer(p, p.out[wire.Log].route, wire.Log, 0)
+	p := n.peers[to]
+	if p == nil {
+		return
+	}
+	o := &p.out[wire.Log]
+	if mayBeHeld := o.route.Relayed() || o.link != nil && o.link.queue.bytes > 0; mayBeHeld && o.unhurried > o.settled {
+		o.unhurried = 0
+		n.answer(p, o.route, wire.Log, 0)
 	}
 }
 
@@ -179,7 +184,7 @@ func (n *Node) acknowledge(now time.Time, p *peer, r *wire.Record) {
 		owedSince := cmp.Or(last.replyBy, last.at.Add(p.path.Quiet()))
 		o.meter.Acknowledged(now, before-o.heldBytes, now.Sub(later(owedSince, o.routedAt)))
 		if o.busy = false; o.link != nil {
-			o.link.alive.owedSince = time.Time{} // it may be too full for a probe to get through in time
+			o.link.alive.carried(o.sentBytes)
 		}
 		n.pump(p, wire.Class(c))
 	}

@@ -214,6 +214,91 @@ func TestALinkThatStaysSilentAfterAnOutageIsReplacedAtOnce(t *testing.T) {
 	}
 }
 
+func TestAnyLaneCanShowThatAnOutageHasEnded(t *testing.T) {
+	for name, show := range map[string]func(r *rig) error{
+		"a word": func(r *rig) error {
+			return r.receive(1, wire.Record{Kind: wire.Answer, Class: wire.Bulk, Route: wire.NewRoute(1, 5), Session: r.sessions[1]})
+		},
+		"a new link": func(r *rig) error {
+			_, _, err := r.Accept(r.now, wire.Hello{From: 1, To: 5, Lane: wire.BulkLane, Session: r.sessions[1], MaxMessage: testLimit}, idlePort{})
+			return err
+		},
+	} {
+		r := newRig(t)
+		r.wait(2800 * time.Millisecond) // in which only a ping goes unanswered
+		r.must(show(r))
+		if r.wait(5 * TickInterval); !r.links[1][wire.ControlLane].closed || r.links[2][wire.ControlLane].closed {
+			t.Errorf("after %s from peer 1, want only its control link replaced", name)
+		}
+	}
+}
+
+func TestALaneThatAwaitsAnAnswerDoesNotLookIdleToAProxy(t *testing.T) {
+	r := newRig(t)
+	r.must(r.Send(r.now, Message{To: 1, Class: wire.Log}))
+	for step := range 3 {
+		if r.wait(1100 * time.Millisecond); len(r.sent(1, wire.LogLane)) == 0 {
+			t.Errorf("the log lane was idle in step %d of an outage", step)
+		}
+	}
+}
+
+// stallingPort is a connection whose TCP keeps timing out while stalled is set.
+type stallingPort struct {
+	idlePort
+	stalled bool
+}
+
+const stallTimeout = 240 * time.Millisecond
+
+func (p *stallingPort) Stalled() (bool, time.Duration) { return p.stalled, stallTimeout }
+
+func TestLanesThatStaySilentOnceOurOwnTCPHasRecoveredAreReplaced(t *testing.T) {
+	for _, stalled := range []bool{true, false} { // a frozen peer's TCP goes on acknowledging
+		r, port := newRig(t), &stallingPort{stalled: stalled}
+		links := r.links[1]
+		links[wire.ControlLane].port = port
+		r.must(r.Send(r.now, Message{To: 1, Class: wire.Control}))
+		r.wait(1100 * time.Millisecond)
+		port.stalled = false
+		r.wait(stallTimeout - TickInterval)
+		if links[wire.ControlLane].closed {
+			t.Error("the control link was closed before the peer's TCP had its next try")
+		}
+		r.must(r.receive(1, wire.Record{Kind: wire.Answer, Class: wire.Bulk, Route: wire.NewRoute(1, 5), Session: r.sessions[1]}))
+		r.wait(3 * TickInterval)
+		for lane, want := range []bool{stalled, stalled, false} {
+			if links[lane].closed != want {
+				t.Errorf("after a stall %v, the %v link is closed %v", stalled, wire.Lane(lane), !want)
+			}
+		}
+	}
+}
+
+func TestALaneThatCarriesABacklogIsSparedAfterAnOutage(t *testing.T) {
+	r := newRig(t)
+	r.must(r.Send(r.now, Message{To: 1, Class: wire.Proposal, Body: make([]byte, 8*frameTarget)}))
+	r.wait(2 * time.Second)
+	r.must(r.receive(1, wire.Record{Kind: wire.Answer, Class: wire.Control, Route: wire.NewRoute(1, 5), Session: r.sessions[1], Acks: wire.Acks{wire.Proposal: 1}}))
+	if r.wait(10 * TickInterval); r.links[1][wire.LogLane].closed {
+		t.Error("the log link was closed, though its data gets through")
+	}
+}
+
+func TestHurrySendsNothingBehindWhatHasLeftByADirectLink(t *testing.T) {
+	for hasLeft, want := range map[bool]int{true: 0, false: 2} {
+		r := newRig(t)
+		r.must(r.Send(r.now, Message{To: 1, Class: wire.Log, Unhurried: true}))
+		if hasLeft {
+			r.sent(1, wire.LogLane)
+		}
+		r.Hurry(1)
+		if got := r.sent(1, wire.LogLane); len(got) != want {
+			t.Errorf("with the message gone %v, the link sent %v, want %d records", hasLeft, got, want)
+		}
+	}
+}
+
 func TestAHeartbeatWaitsOnlyForAQuickRedial(t *testing.T) {
 	r := newRig(t)
 	r.Detach(r.now, r.links[1][wire.ControlLane], errors.New("reset"))

@@ -102,11 +102,23 @@ func (nodes meshNodes) send(m raftpb.Message) {
 			marked = start + len(e.Data) - headerSize
 		}
 	}
+	if read := contextOf(m); len(read) > 0 { // It is the host's, and so is not compressed with the headers.
+		start := bytes.Index(out.Body, read)
+		out.Parts, marked = append(out.Parts, wire.Part{End: start, Kind: wire.Header}), start+len(read)
+	}
 	out.Parts = append(out.Parts, wire.Part{Start: marked, End: len(out.Body), Kind: wire.Header})
 	from.net.must(from.Send(from.net.time(), out))
 	if m.Type == raftpb.MsgReadIndexResp {
 		from.Hurry(m.To)
 	}
+}
+
+// contextOf returns the id of the linearizable read that a message serves, if it serves one.
+func contextOf(m raftpb.Message) []byte {
+	if m.Type == raftpb.MsgReadIndex || m.Type == raftpb.MsgReadIndexResp {
+		return m.Entries[0].Data
+	}
+	return m.Context
 }
 
 // isAwaiting notes an append to this member, and reports whether it tells of the commit of one of the member's proposals.
@@ -166,6 +178,8 @@ func newLinkEnd(node *meshNode) *linkEnd {
 func (l *linkEnd) Wake() { l.wakeAfter(0) }
 
 func (l *linkEnd) Close(cause error) { l.node.net.must(fmt.Errorf("a link closed: %w", cause)) }
+
+func (*linkEnd) Stalled() (bool, time.Duration) { return false, 0 }
 
 func (l *linkEnd) wakeAfter(wait time.Duration) {
 	l.wakes++

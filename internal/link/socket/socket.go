@@ -73,6 +73,9 @@ func (c *Conn) Sent() (bytes uint64, known bool) {
 type Health struct {
 	Packets, Resent, Delivered uint32
 	RTT, LeastRTT              time.Duration
+	// Timeouts is how often in a row the oldest packet has gone unacknowledged for Timeout.
+	Timeouts uint8
+	Timeout  time.Duration
 	// Backlogged says that the socket holds nearly all the unsent bytes that it may.
 	Backlogged bool
 }

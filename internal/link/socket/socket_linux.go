@@ -50,6 +50,7 @@ func health(fd uintptr) (Health, bool) {
 		return Health{}, false
 	}
 	return Health{Packets: info.Data_segs_out, Resent: info.Total_retrans, Delivered: info.Delivered, Backlogged: info.Notsent_bytes >= maxUnsent*3/4,
+		Timeouts: info.Retransmits, Timeout: time.Duration(info.Rto) * time.Microsecond,
 		RTT: time.Duration(info.Rtt) * time.Microsecond, LeastRTT: time.Duration(info.Min_rtt) * time.Microsecond}, true
 }
 

@@ -165,6 +165,9 @@ func (e *end) reset() {
 }
 
 // Wake implements mesh.Port.
+// Stalled implements mesh.Port. The simulated connections do not back off.
+func (*end) Stalled() (bool, time.Duration) { return false, 0 }
+
 func (e *end) Wake() {
 	if !e.waking {
 		e.waking = true
