@@ -24,6 +24,8 @@ const (
 	logPeerDown         = "raftgeo: peer is down"
 	logPlan             = "raftgeo: plan adopted"
 	logSnapshotReceived = "raftgeo: received a database snapshot"
+	logHedging          = "the trunk loses packets"
+	logHedgingEnds      = "no longer sending frames twice"
 )
 
 func hexID(m *etcdlab.Member) string { return fmt.Sprintf("%x", m.ID()) }

@@ -7,8 +7,6 @@ import (
 	"github.com/raftgeo/geo/roachtest/internal/harness"
 )
 
-const logHedging, logHedgingEnds = "the trunk loses packets", "no longer sending frames twice"
-
 func loseTrunkPackets(t *harness.T) {
 	r, since := startLoaded(t, setup{congestion: "bbr"})
 	leader := r.leader()

@@ -169,9 +169,12 @@ func (r *rig) samplePeaks() (stop func() map[string]harness.Bytes) {
 	peaks := map[string]harness.Bytes{}
 	stopSampling := sync.OnceFunc(every(sampleInterval, func() {
 		for _, m := range r.cluster.Members() {
-			usage, err := m.Usage() // It fails for one that has yet to start.
-			if applying, _ := m.Events(since, logApplyingSnapshot); err == nil && len(applying) == 0 {
-				peaks[m.Name] = max(peaks[m.Name], harness.Bytes(usage.AnonRSSBytes))
+			usage, err := m.Usage()
+			if err != nil || harness.Bytes(usage.AnonRSSBytes) <= peaks[m.Name] { // It fails for one that has yet to start.
+				continue
+			}
+			if applying, _ := m.Events(since, logApplyingSnapshot); len(applying) == 0 {
+				peaks[m.Name] = harness.Bytes(usage.AnonRSSBytes)
 			}
 		}
 	}))
