@@ -107,7 +107,7 @@ func (t *Transport) RemovePeer(id uint64) {
 // A peer stays active through a break of about an election timeout, while its messages are held.
 func (t *Transport) ActiveSince(id uint64) time.Time { return t.mesh.ActiveSince(id) }
 
-// HasRoute reports whether a message to a peer could leave now.
+// HasRoute reports whether every class of message has a route to a peer now.
 func (t *Transport) HasRoute(id uint64) bool { return t.mesh.HasRoute(id) }
 
 // LastHeard returns when something last came from a peer by its direct link, which is pinged about once a second.

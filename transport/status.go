@@ -64,7 +64,7 @@ func (t *Transport) ActiveSince(id uint64) time.Time {
 	return t.node.UpSince(id)
 }
 
-// HasRoute reports whether a message to a peer could leave now.
+// HasRoute reports whether every class of message has a route to a peer now.
 func (t *Transport) HasRoute(id uint64) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -30,17 +30,27 @@ type liveness struct {
 
 // heard takes the first word on any lane, after a silence on the control lane too, for the end of an outage.
 func (l *Link) heard(now time.Time) {
-	if now.Sub(later(l.alive.heardAt, l.peer.heardAt)) > silence {
-		l.peer.returned(now, 0)
+	if p := l.peer; now.Sub(later(l.alive.heardAt, p.heardAt)) > silence {
+		for _, other := range p.links {
+			if other != nil && !other.alive.askedAt.IsZero() && longerThan(shortOutage, other.alive.owedSince, now) {
+				other.expectBack(now, 0)
+			}
+		}
 	}
 	l.alive = liveness{heardAt: now}
 }
 
-// carried says that the link's data has been acknowledged by another, and how much more is on its way. A probe may wait behind that.
-func (a *liveness) carried(backlog int) {
-	if a.owedSince = (time.Time{}); backlog > frameTarget {
-		a.dueBy = time.Time{}
+// expectBack gives a link a few round trips to answer its probe, and at least so long.
+func (l *Link) expectBack(now time.Time, least time.Duration) {
+	if l.alive.dueBy.IsZero() {
+		l.alive.dueBy = now.Add(max(3*(l.peer.rtt.min()+route.MinMargin), least))
 	}
+}
+
+// busy reports whether the link is working off a backlog, behind which a probe may wait for long.
+func (l *Link) busy() bool {
+	stalled, _ := l.port.Stalled()
+	return !stalled && l.queue.bytes > frameTarget
 }
 
 // tickAlive probes a link that has gone quiet, and closes it if it stays so. The session outlives it.
@@ -52,7 +62,7 @@ func (n *Node) tickAlive(now time.Time, l *Link) {
 	switch {
 	case !p.silent && longerThan(route.RetryInterval+p.linkTimeout(), a.owedSince, now):
 		n.closeLink(now, l, fmt.Errorf("nothing heard on the %v link for %v", l.lane, now.Sub(a.heardAt).Round(time.Second)))
-	case longerThan(0, a.dueBy, now):
+	case longerThan(0, a.dueBy, now) && !l.busy():
 		n.closeLink(now, l, fmt.Errorf("the %v link has not come back after an outage", l.lane))
 	case longerThan(route.RetryInterval, a.askedAt, now):
 		n.askAlive(now, l) // a proxy on this side of an outage would otherwise close the link as idle
@@ -60,15 +70,6 @@ func (n *Node) tickAlive(now time.Time, l *Link) {
 		// It creeps back up, in case what closed a link was no idle timeout.
 		p.keepAlive = min(p.keepAlive+p.keepAlive/64, maxKeepAlive)
 		n.askAlive(now, l)
-	}
-}
-
-// returned gives the lanes whose probes an outage has left unanswered a few round trips to answer, and at least so long.
-func (p *peer) returned(now time.Time, least time.Duration) {
-	for _, l := range p.links {
-		if l != nil && !l.alive.askedAt.IsZero() && l.alive.dueBy.IsZero() {
-			l.alive.dueBy = now.Add(max(3*(p.rtt.min()+route.MinMargin), least))
-		}
 	}
 }
 
@@ -86,9 +87,9 @@ func (n *Node) tickStall(now time.Time, p *peer) {
 	for _, l := range p.links {
 		if l != nil && now.Sub(l.alive.heardAt) > shortOutage {
 			n.askAlive(now, l)
+			l.expectBack(now, timeout)
 		}
 	}
-	p.returned(now, timeout)
 }
 
 func (n *Node) askAlive(now time.Time, l *Link) {

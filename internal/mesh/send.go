@@ -184,7 +184,7 @@ func (n *Node) acknowledge(now time.Time, p *peer, r *wire.Record) {
 		owedSince := cmp.Or(last.replyBy, last.at.Add(p.path.Quiet()))
 		o.meter.Acknowledged(now, before-o.heldBytes, now.Sub(later(owedSince, o.routedAt)))
 		if o.busy = false; o.link != nil {
-			o.link.alive.carried(o.sentBytes)
+			o.link.alive.owedSince = time.Time{} // it may be too full for a probe to get through in time
 		}
 		n.pump(p, wire.Class(c))
 	}

@@ -275,13 +275,29 @@ func TestLanesThatStaySilentOnceOurOwnTCPHasRecoveredAreReplaced(t *testing.T) {
 	}
 }
 
-func TestALaneThatCarriesABacklogIsSparedAfterAnOutage(t *testing.T) {
+func TestALaneWithABacklogIsReplacedAfterAnOutageOnlyIfItsTCPTimesOut(t *testing.T) {
+	for _, stalled := range []bool{true, false} {
+		r := newRig(t)
+		log := r.links[1][wire.LogLane]
+		log.port = &stallingPort{stalled: stalled}
+		r.must(r.Send(r.now, Message{To: 1, Class: wire.Proposal, Body: make([]byte, 8*frameTarget)}))
+		r.wait(2 * time.Second)
+		r.must(r.receive(1, wire.Ping{Stamp: 1}.Note()))
+		if r.wait(10 * TickInterval); log.closed != stalled {
+			t.Errorf("stalled %v, and closed %v", stalled, log.closed)
+		}
+	}
+}
+
+func TestOneLateAnswerToAnIdleProbeIsNoOutage(t *testing.T) {
 	r := newRig(t)
-	r.must(r.Send(r.now, Message{To: 1, Class: wire.Proposal, Body: make([]byte, 8*frameTarget)}))
-	r.wait(2 * time.Second)
-	r.must(r.receive(1, wire.Record{Kind: wire.Answer, Class: wire.Control, Route: wire.NewRoute(1, 5), Session: r.sessions[1], Acks: wire.Acks{wire.Proposal: 1}}))
-	if r.wait(10 * TickInterval); r.links[1][wire.LogLane].closed {
-		t.Error("the log link was closed, though its data gets through")
+	log := r.links[1][wire.LogLane]
+	r.now = r.now.Add(2 * silence)
+	r.askAlive(r.now, log)
+	r.wait(2 * TickInterval)
+	r.must(r.receive(1, wire.Ping{Stamp: 1}.Note()))
+	if r.wait(10 * TickInterval); log.closed {
+		t.Error("the log link was closed")
 	}
 }
 

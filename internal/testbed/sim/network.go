@@ -164,10 +164,10 @@ func (e *end) reset() {
 	e.w.after(e.w.upTo(e.w.net.rtt(e.host, e.peer.host)), e.read)
 }
 
-// Wake implements mesh.Port.
 // Stalled implements mesh.Port. The simulated connections do not back off.
 func (*end) Stalled() (bool, time.Duration) { return false, 0 }
 
+// Wake implements mesh.Port.
 func (e *end) Wake() {
 	if !e.waking {
 		e.waking = true

@@ -8,5 +8,4 @@ type header struct {
 	kind                  raftpb.MessageType
 	from, to, term, index uint64
 	entries               int
-	reject                bool
 }

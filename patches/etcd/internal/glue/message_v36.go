@@ -14,7 +14,7 @@ type (
 )
 
 func headerOf(m message) header {
-	return header{kind: m.Type, from: m.From, to: m.To, term: m.Term, index: m.Index, entries: len(m.Entries), reject: m.Reject}
+	return header{kind: m.Type, from: m.From, to: m.To, term: m.Term, index: m.Index, entries: len(m.Entries)}
 }
 
 // forgetLeader is what Raft's ForgetLeader steps, for the receiver of a leader's message.

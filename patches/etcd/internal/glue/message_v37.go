@@ -15,7 +15,7 @@ type (
 )
 
 func headerOf(m message) header {
-	return header{kind: m.GetType(), from: m.GetFrom(), to: m.GetTo(), term: m.GetTerm(), index: m.GetIndex(), entries: len(m.GetEntries()), reject: m.GetReject()}
+	return header{kind: m.GetType(), from: m.GetFrom(), to: m.GetTo(), term: m.GetTerm(), index: m.GetIndex(), entries: len(m.GetEntries())}
 }
 
 // forgetLeader is what Raft's ForgetLeader steps, for the receiver of a leader's message.

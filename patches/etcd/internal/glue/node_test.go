@@ -159,15 +159,18 @@ func TestEtcdHearsOfASnapshotOnlyWithItsDatabase(t *testing.T) {
 func TestAMemberThatHasStoppedIsNotActive(t *testing.T) {
 	one, two := startPair(t)
 	server := &transport{Transport: new(rafthttp.Transport), geo: one.geo}
-	for began := time.Now(); server.ActiveSince(2).IsZero(); time.Sleep(time.Millisecond) {
-		if time.Since(began) > time.Minute {
-			t.Fatal("a running member is not active")
+	awaitRoute := func(want bool) {
+		for began := time.Now(); one.geo.HasRoute(2) != want; time.Sleep(time.Millisecond) {
+			if time.Since(began) > time.Minute {
+				t.Fatalf("HasRoute is never %v", want)
+			}
 		}
 	}
-	two.geo.Stop()
-	for one.geo.HasRoute(2) {
-		time.Sleep(time.Millisecond)
+	if awaitRoute(true); server.ActiveSince(2).IsZero() {
+		t.Fatal("a running member is not active")
 	}
+	two.geo.Stop()
+	awaitRoute(false)
 	if since := server.ActiveSince(2); !since.IsZero() {
 		t.Errorf("a member that has stopped is active since %v", since)
 	}

@@ -8,11 +8,10 @@ import (
 	"go.etcd.io/raft/v3/raftpb"
 )
 
-// rejoinGate keeps a member's proposals behind its first accepted append from a new leader, which is their order on rafthttp.
+// rejoinGate keeps a member's proposals behind its reply to a new leader's first append, which is their order on rafthttp.
 //
-// After an outage, a heartbeat can arrive well before that append, and it frees every proposal that awaited a leader. Those
-// could push the entries that the member lacks out of the leader's log. It would then get them all in a snapshot, and answer none
-// of their clients. The wait costs those clients nothing, since the member must catch up before it can answer.
+// After an outage, a heartbeat can arrive well before that append, and it frees every proposal that awaited a leader. Those could
+// push the entries that the member lacks out of the leader's log. It would then get them all in a snapshot, and answer none of their clients.
 type rejoinGate struct {
 	longest time.Duration
 
@@ -48,10 +47,11 @@ func (g *rejoinGate) sift(now time.Time, msgs []message) []message {
 
 func (g *rejoinGate) observe(now time.Time, h header) {
 	switch {
-	case h.kind == raftpb.MsgApp, h.kind == raftpb.MsgAppResp && !h.reject && h.index > 0:
+	case h.kind == raftpb.MsgApp, h.kind == raftpb.MsgAppResp && h.index > 0:
 		g.term, g.until = h.term, time.Time{}
-	case (h.kind == raftpb.MsgAppResp || h.kind == raftpb.MsgHeartbeatResp) && h.term > g.term:
-		if g.term != 0 { // a member that has just started may lack nothing, and then gets no append
+	case h.kind == raftpb.MsgHeartbeatResp && h.term > g.term:
+		// A member that has just started may lack nothing, and then gets no append.
+		if g.term != 0 && len(g.held) == 0 {
 			g.until = now.Add(g.longest)
 		}
 		g.term = h.term
