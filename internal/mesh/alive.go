@@ -80,8 +80,9 @@ func (n *Node) tickStall(now time.Time, p *peer) {
 	if control == nil || !control.stalled && !longerThan(shortOutage, control.alive.owedSince, now) {
 		return
 	}
-	was, timeout := control.stalled, time.Duration(0)
-	if control.stalled, timeout = control.port.Stalled(); control.stalled || !was {
+	stalled, timeout := control.port.Stalled()
+	recovered := control.stalled && !stalled
+	if control.stalled = stalled; !recovered {
 		return
 	}
 	for _, l := range p.links {
