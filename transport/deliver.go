@@ -92,6 +92,9 @@ func (t *Transport) deliver(p *peer, batch []mesh.Delivery) {
 		}
 		if untold >= tellEvery || i == len(batch)-1 {
 			t.consumed(batch[told : i+1])
+			if class == Proposal && untold >= tellEvery {
+				t.awaitEcho(p, untold)
+			}
 			told, untold = i+1, 0
 		}
 	}
@@ -104,4 +107,18 @@ func (t *Transport) consumed(deliveries []mesh.Delivery) {
 		t.node.Consumed(&deliveries[i])
 	}
 	clear(deliveries)
+}
+
+// awaitEcho holds back a peer's next proposals while they outrun their appends, but lets them through at a least rate.
+func (t *Transport) awaitEcho(p *peer, proposed int) {
+	const leastBytesPerSecond, poll = 4 << 20, 2 * time.Millisecond
+	outrun := func() bool {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		return t.node.Outrun(time.Now(), p.id)
+	}
+	giveUp := time.Now().Add(time.Duration(proposed) * time.Second / leastBytesPerSecond)
+	for outrun() && p.ctx.Err() == nil && time.Now().Before(giveUp) {
+		time.Sleep(poll)
+	}
 }

@@ -19,6 +19,7 @@ type flow struct {
 	key     flowKey
 	records fifo.Queue[wire.Record]
 	route   wire.Route // of the last record
+	bytes   int
 	inTurn  bool
 	capped  bool
 }
@@ -35,6 +36,7 @@ type fairQueue struct {
 }
 
 func (q *fairQueue) count(f *flow, bytes int) {
+	f.bytes += bytes
 	if q.bytes += bytes; f.capped {
 		q.cappedBytes += bytes
 	}
@@ -73,6 +75,13 @@ func (q *fairQueue) take(dst []wire.Record, target int) []wire.Record {
 		}
 	}
 	return dst
+}
+
+func (q *fairQueue) bytesOf(key flowKey) int {
+	if f := q.byKey[key]; f != nil {
+		return f.bytes
+	}
+	return 0
 }
 
 // drop discards what a flow has waiting.

@@ -133,7 +133,7 @@ func (n *Node) coordinateIsStale(now time.Time) bool {
 func (n *Node) ownRow(now time.Time) wire.Row {
 	row := wire.Row{RTTMicros: map[uint64]uint32{},
 		NoAggregate: n.mode.announced().NoAggregate, Regional: n.regional, Suspects: n.suspects(), Holds: n.plan.PlanID}
-	if now.Sub(n.monitor.ledAt) < leaderSilence+2*n.cfg.Timing.Heartbeat {
+	if n.leads(now) {
 		row.Load = wire.LeaderLoad
 	}
 	for _, p := range n.sorted {
@@ -211,4 +211,8 @@ func (n *Node) receiveNote(now time.Time, l *Link, r *wire.Record) error {
 		}
 	}
 	return nil // a later release may send notes of other kinds
+}
+
+func (n *Node) leads(now time.Time) bool {
+	return now.Sub(n.monitor.ledAt) < leaderSilence+2*n.cfg.Timing.Heartbeat
 }

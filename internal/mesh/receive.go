@@ -167,6 +167,9 @@ func (n *Node) Consumed(d *Delivery) {
 	p := d.peer
 	in := &p.in[d.Class]
 	in.backlog -= d.size
+	if d.Class == wire.Proposal {
+		p.proposed(d.size)
+	}
 	before := in.acked
 	if in.release(); in.acked != before {
 		n.answer(p, p.out[wire.Control].route, wire.Control, 0)

@@ -50,6 +50,9 @@ func (n *Node) Send(now time.Time, m Message) error {
 		p.counts.QueueFull++
 		return err
 	}
+	if m.Class == wire.Log {
+		p.echoed(size)
+	}
 	p.counts.OfferedMessages++
 	p.counts.OfferedBytes += uint64(size)
 	if o.held.Len() == 0 {

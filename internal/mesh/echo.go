@@ -1,0 +1,30 @@
+package mesh
+
+import (
+	"time"
+
+	"github.com/raftgeo/geo/internal/mesh/wire"
+)
+
+// A leader returns each proposal to its sender as an append, the echo. While echoes are references, TCP's window for
+// the way back stays small. One pause of the leader can then put a burst of them past the payload table, and every
+// other writer would wait until all of it has crossed in full.
+
+// maxEcho is less than a payload table remembers.
+const maxEcho = 3 << 20
+
+// proposed counts a proposal that the host has taken. The cap forgives those that Raft has dropped.
+func (p *peer) proposed(size int) { p.unechoed = min(p.unechoed+size, maxEcho) }
+
+func (p *peer) echoed(size int) { p.unechoed = max(p.unechoed-size, 0) }
+
+// Outrun reports whether this node leads, and a peer's proposals are far ahead of the appends that have left for it.
+func (n *Node) Outrun(now time.Time, id uint64) bool {
+	p := n.peers[id]
+	if p == nil || p.out[wire.Log].link == nil || !n.leads(now) {
+		return false
+	}
+	o := &p.out[wire.Log]
+	unsent := o.heldBytes - o.sentBytes + o.link.queue.bytesOf(flowKey{from: n.cfg.ID, to: id, class: wire.Log})
+	return p.unechoed+unsent >= maxEcho
+}
