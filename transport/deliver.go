@@ -111,13 +111,13 @@ func (t *Transport) consumed(deliveries []mesh.Delivery) {
 
 // awaitEcho holds back a peer's next proposals while they outrun their appends, but lets them through at a least rate.
 func (t *Transport) awaitEcho(p *peer, proposed int) {
-	const leastBytesPerSecond, poll = 4 << 20, 2 * time.Millisecond
+	const leastBytesPerSecond, longest, poll = 4 << 20, 250 * time.Millisecond, 2 * time.Millisecond
 	outrun := func() bool {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		return t.node.Outrun(time.Now(), p.id)
 	}
-	giveUp := time.Now().Add(time.Duration(proposed) * time.Second / leastBytesPerSecond)
+	giveUp := time.Now().Add(min(time.Duration(proposed)*time.Second/leastBytesPerSecond, longest))
 	for outrun() && p.ctx.Err() == nil && time.Now().Before(giveUp) {
 		time.Sleep(poll)
 	}

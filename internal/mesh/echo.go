@@ -13,15 +13,23 @@ import (
 // maxEcho is less than a payload table remembers.
 const maxEcho = 3 << 20
 
-// proposed counts a proposal that the host has taken. The cap forgives those that Raft has dropped.
-func (p *peer) proposed(size int) { p.unechoed = min(p.unechoed+size, maxEcho) }
+// echoTime is how long after a peer's last proposal its echoes are awaited. Raft may have dropped some.
+const echoTime = time.Second
+
+// proposed counts the payloads of a proposal that the host has taken.
+func (p *peer) proposed(now time.Time, size int) {
+	if now.Sub(p.proposedAt) > echoTime {
+		p.unechoed = 0
+	}
+	p.unechoed, p.proposedAt = min(p.unechoed+size, maxEcho), now
+}
 
 func (p *peer) echoed(size int) { p.unechoed = max(p.unechoed-size, 0) }
 
 // Outrun reports whether this node leads, and a peer's proposals are far ahead of the appends that have left for it.
 func (n *Node) Outrun(now time.Time, id uint64) bool {
 	p := n.peers[id]
-	if p == nil || p.out[wire.Log].link == nil || !n.leads(now) {
+	if p == nil || p.out[wire.Log].link == nil || !n.leads(now) || now.Sub(p.proposedAt) > echoTime {
 		return false
 	}
 	o := &p.out[wire.Log]

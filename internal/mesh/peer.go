@@ -42,11 +42,13 @@ type peer struct {
 	lastGroup     planner.Group // the last that it shared with others
 	outgroup      bool          // the plan has real groups, and puts the peer in another
 
-	session  uint64 // 0 until the first handshake
-	out      [wire.Classes]outbox
-	in       [wire.Classes]inbox
-	unacked  int // bytes taken in since we last sent our acknowledgements
-	unechoed int // bytes of its proposals that no appends to it have yet matched
+	session uint64 // 0 until the first handshake
+	out     [wire.Classes]outbox
+	in      [wire.Classes]inbox
+	unacked int // bytes taken in since we last sent our acknowledgements
+
+	unechoed   int // bytes of its proposals that no appends to it have yet matched
+	proposedAt time.Time
 
 	upSince, downAt time.Time // upSince is zero while it is down
 	routelessAt     time.Time // since when some class has had no route

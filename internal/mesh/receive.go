@@ -14,10 +14,11 @@ type Delivery struct {
 	From  uint64
 	Class wire.Class
 
-	earlier [][]byte // the fragments before the last
-	last    []byte
-	size    int
-	peer    *peer
+	earlier  [][]byte // the fragments before the last
+	last     []byte
+	size     int
+	payloads int // how many of its bytes lie in payloads
+	peer     *peer
 }
 
 // Body returns the message. Joining a long one takes time, so it is left to the host,
@@ -36,8 +37,8 @@ type inbox struct {
 	withheld int    // bytes between the two
 	backlog  int    // bytes delivered and not yet consumed
 
-	partial      [][]byte
-	partialBytes int
+	partial                       [][]byte
+	partialBytes, partialPayloads int
 }
 
 // release lets the acknowledgement catch up if the application keeps up.
@@ -133,7 +134,7 @@ func (n *Node) receiveData(now time.Time, p *peer, r *wire.Record) {
 		return // the sender gave up and refilled its window; it will find the class stalled
 	case r.Seq == in.last+1:
 	case r.Lowest:
-		in.partial, in.partialBytes = nil, 0
+		in.partial, in.partialBytes, in.partialPayloads = nil, 0, 0
 	default:
 		return // behind a loss, which the sender will repair
 	}
@@ -148,12 +149,15 @@ func (n *Node) receiveData(now time.Time, p *peer, r *wire.Record) {
 	in.release()
 	// A long message may take long to store, and its sender should not send it again meanwhile.
 	endsLong := !r.More && len(in.partial) > 0
+	for _, span := range r.Spans {
+		in.partialPayloads += span.End - span.Start
+	}
 	if r.More {
 		in.partial = append(in.partial, r.Body)
 		in.partialBytes += len(r.Body)
 	} else {
-		d := Delivery{From: p.id, Class: r.Class, earlier: in.partial, last: r.Body, size: in.partialBytes + r.Size(), peer: p}
-		in.partial, in.partialBytes = nil, 0
+		d := Delivery{From: p.id, Class: r.Class, earlier: in.partial, last: r.Body, size: in.partialBytes + r.Size(), payloads: in.partialPayloads, peer: p}
+		in.partial, in.partialBytes, in.partialPayloads = nil, 0, 0
 		in.backlog += d.size
 		n.host.Deliver(d)
 	}
@@ -167,8 +171,8 @@ func (n *Node) Consumed(d *Delivery) {
 	p := d.peer
 	in := &p.in[d.Class]
 	in.backlog -= d.size
-	if d.Class == wire.Proposal {
-		p.proposed(d.size)
+	if d.Class == wire.Proposal && d.payloads > 0 {
+		p.proposed(n.tickedAt, d.payloads)
 	}
 	before := in.acked
 	if in.release(); in.acked != before {

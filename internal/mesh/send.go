@@ -187,7 +187,10 @@ func (n *Node) acknowledge(now time.Time, p *peer, r *wire.Record) {
 		owedSince := cmp.Or(last.replyBy, last.at.Add(p.path.Quiet()))
 		o.meter.Acknowledged(now, before-o.heldBytes, now.Sub(later(owedSince, o.routedAt)))
 		if o.busy = false; o.link != nil {
-			o.link.alive.owedSince = time.Time{} // it may be too full for a probe to get through in time
+			// The link may be too full for a probe to get through in time.
+			if o.link.alive.owedSince = (time.Time{}); o.sentBytes > frameTarget {
+				o.link.alive.dueBy = time.Time{}
+			}
 		}
 		n.pump(p, wire.Class(c))
 	}

@@ -289,6 +289,17 @@ func TestALaneWithABacklogIsReplacedAfterAnOutageOnlyIfItsTCPTimesOut(t *testing
 	}
 }
 
+func TestALaneWhoseDataIsAcknowledgedIsSparedAfterAnOutage(t *testing.T) {
+	r := newRig(t)
+	r.must(r.Send(r.now, Message{To: 1, Class: wire.Proposal, Body: make([]byte, 8*frameTarget)}))
+	r.sent(1, wire.LogLane) // the backlog now lies in the socket
+	r.wait(2 * time.Second)
+	r.must(r.receive(1, wire.Record{Kind: wire.Answer, Class: wire.Control, Route: wire.NewRoute(1, 5), Session: r.sessions[1], Acks: wire.Acks{wire.Proposal: 1}}))
+	if r.wait(10 * TickInterval); r.links[1][wire.LogLane].closed {
+		t.Error("the log link was closed")
+	}
+}
+
 func TestOneLateAnswerToAnIdleProbeIsNoOutage(t *testing.T) {
 	r := newRig(t)
 	log := r.links[1][wire.LogLane]
