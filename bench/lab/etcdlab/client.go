@@ -5,8 +5,13 @@ import (
 	"fmt"
 	"math"
 
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/raftgeo/geo/bench/lab/daemon"
 	"github.com/raftgeo/geo/internal/testbed/wanlab"
@@ -33,8 +38,18 @@ func newClient(lab *wanlab.Lab, endpoints []string, user, password string) (*cli
 		Logger: zap.NewNop(),
 		// The server's --max-request-bytes is the limit that counts.
 		MaxCallSendMsgSize: math.MaxInt32,
-		DialOptions:        daemon.DialOptions(lab),
+		DialOptions:        append(daemon.DialOptions(lab), grpc.WithChainUnaryInterceptor(putOnce)),
 	})
+}
+
+// putOnce keeps etcd's client from sending a put again when the server's own deadline has passed. Raft may have
+// taken the first at that very moment, and an audit would then blame the transport for a write that was applied twice.
+func putOnce(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
+	err := invoke(ctx, method, request, reply, conn, options...)
+	if method == etcdserverpb.KV_Put_FullMethodName && status.Code(err) == codes.DeadlineExceeded && ctx.Err() == nil {
+		return rpctypes.ErrGRPCTimeout
+	}
+	return err
 }
 
 // Client returns a client that talks to this member alone. It lasts across restarts.
