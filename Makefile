@@ -70,8 +70,10 @@ check-image: image stock-etcd bin/kubeadm ## runs the image as kubeadm would; ne
 test: ## every module's tests; those on real etcd run once "make etcd" has built it
 	set -e; for module in $(MODULES); do go test -C $$module -vet=off ./...; done
 
+# The detector can crash when two threads fire due timers of one synctest bubble (go.dev/issue/78156), so each package
+# gets one thread. It still finds races, since it goes by the order that synchronization imposes and not by overlap.
 race: ## the root module's concurrent packages under the race detector, which needs a C compiler
-	CGO_ENABLED=1 go test -race -short -vet=off -tags pebblegozstd $$(.ci/concurrent-packages)
+	CGO_ENABLED=1 go test -race -cpu 1 -short -vet=off -tags pebblegozstd $$(.ci/concurrent-packages)
 
 # The linter's cache holds paths. Shared between checkouts, it reports generated files once one of them is deleted.
 lint lint-etcd: export GOLANGCI_LINT_CACHE = $(CURDIR)/build/lint-cache

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"runtime"
 	"slices"
 	"sync"
 	"testing"
@@ -19,11 +18,7 @@ import (
 	"github.com/raftgeo/geo/transport"
 )
 
-func TestMain(m *testing.M) {
-	// With -race, Go 1.26 crashes if two threads of one bubble select on expired timers at once.
-	runtime.GOMAXPROCS(1)
-	goleak.VerifyTestMain(m)
-}
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 const epochLength = 10 * time.Millisecond
 
