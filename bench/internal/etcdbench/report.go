@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+
+	"github.com/raftgeo/geo/internal/testbed/stats"
 )
 
 // Report compares the arms on one topology.
@@ -133,7 +135,7 @@ func newArm(runs []Result, mean bool) Arm {
 	arm := Arm{Runs: runs}
 	for _, f := range figures {
 		values := f.sorted(runs)
-		*f.in(&arm.Figures) = (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+		*f.in(&arm.Figures) = stats.Median(values)
 		if mean {
 			*f.in(&arm.Figures) = 0
 			for _, value := range values {

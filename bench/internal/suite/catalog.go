@@ -202,7 +202,8 @@ func multimasterCases() (cases []benchCase) {
 		multimaster("sequencer", "--host sequencer --clients 50", randomArms, mean),
 		multimaster("sequencer-10mbit", "--host sequencer --clients 200 --mbit 10", randomArms, mean),
 		multimaster("homes", "--host homes --clients 25", randomArms, mean),
-		multimaster("homes-10mbit", "--host homes --clients 50 --mbit 10", randomArms, mean))
+		multimaster("homes-10mbit", "--host homes --clients 50 --mbit 10", randomArms, mean),
+		multimaster("homes-overloaded", "--host homes --clients 200 --mbit 10", randomArms, mean))
 
 	compressingArms := []arm{direct, directCompressed, sharedOnHosts, ours}
 	for _, mix := range strings.Fields("a b c d") {

@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/raftgeo/geo/internal/testbed/stats"
 )
 
 // metric is a number in a command's output, by its key there.
@@ -101,12 +103,10 @@ type spread struct {
 }
 
 func spreadOf(values []float64) spread {
-	n := len(values)
-	if n == 0 {
+	if len(values) == 0 {
 		return spread{}
 	}
-	values = slices.Sorted(slices.Values(values))
-	return spread{(values[(n-1)/2] + values[n/2]) / 2, values[0], values[n-1], n}
+	return spread{stats.Median(values), slices.Min(values), slices.Max(values), len(values)}
 }
 
 // row is a figure with its outcome.

@@ -15,3 +15,9 @@ func Percentile[T cmp.Ordered](values []T, percent float64) (none T) {
 	rank := int(math.Ceil(percent * float64(len(values)) / 100))
 	return slices.Sorted(slices.Values(values))[max(rank, 1)-1]
 }
+
+// Median lies halfway between the middle two of an even number of values, so that two rounds count alike. It needs one value.
+func Median(values []float64) float64 {
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}
