@@ -46,16 +46,20 @@ func TestMessagesComeBackWholeOrNotAtAll(t *testing.T) {
 			}
 		}
 	}
-	body, values := encodeTxns(sampleTxns)
+	body, _ := encodeTxns(sampleTxns)
 	if got, err := decodeTxns(nil, body, 7); err != nil || !reflect.DeepEqual(got, sampleTxns) {
 		t.Errorf("sent %+v, got %+v and the error %v", sampleTxns, got, err)
 	}
-	long := sampleTxns[1].Writes[0]
-	isLongRow := func(p wire.Part) bool {
-		return p.Scope == string(long.Key) && bytes.HasPrefix(body[p.Start:p.End], long.Key) && bytes.HasSuffix(body[p.Start:p.End], long.Value)
-	}
-	if len(values.spans) != 1 || !slices.ContainsFunc(values.parts, isLongRow) || wire.CheckParts(values.parts, len(body)) != nil {
-		t.Errorf("the rows of %q are marked as %v", body, values)
+}
+
+func TestOnlyLongRowsFollowTheirKeysLastValue(t *testing.T) {
+	for size, scope := range map[int]string{63: "", 64: "key"} {
+		value := bytes.Repeat([]byte("v"), size-len("key")-1) // its length takes a byte
+		body, m := encodeTxns([]dedup.Txn{{Writes: []dedup.Write{{Key: []byte("key"), Value: value}}}})
+		row := wire.Part{Start: len(body) - size, End: len(body), Scope: scope}
+		if len(m.spans) != 1 || !slices.Contains(m.parts, row) || wire.CheckParts(m.parts, len(body)) != nil {
+			t.Errorf("a row of %d bytes is marked as %+v, want %+v", size, m, row)
+		}
 	}
 }
 

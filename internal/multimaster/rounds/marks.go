@@ -34,6 +34,19 @@ func (m *marks) value(start, end int, key []byte) {
 	m.parts, m.marked = append(m.parts, wire.Part{Start: start, End: end, Scope: string(key)}), end
 }
 
+// minScopedRow is the shortest row that is worth a base. Every link on a row's way must keep its base and later release
+// it, which for shorter rows costs much CPU time and about as many bytes as their deltas save.
+const minScopedRow = 64
+
+// row marks a write's key and value.
+func (m *marks) row(start, end int, key []byte) {
+	if end-start < minScopedRow {
+		key = nil
+	}
+	m.value(start, end, key)
+	m.payload(start, end)
+}
+
 func (m *marks) payload(start, end int) {
 	if end-start >= wire.MinPayload {
 		m.spans = append(m.spans, wire.Span{Start: start, End: end})

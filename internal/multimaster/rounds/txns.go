@@ -41,8 +41,7 @@ func encodeTxns(txns []dedup.Txn) ([]byte, marks) {
 			out.sized(w.Key)
 			row := len(out) - len(w.Key)
 			out.sized(w.Value)
-			m.value(row, len(out), w.Key)
-			m.payload(row, len(out))
+			m.row(row, len(out), w.Key)
 		}
 		last = t
 	}
